@@ -8,17 +8,12 @@ import numpy as np
 import openmm
 
 from qtools.engine.barostat import Barostat
+from qtools.engine.heat_sinks import make_heat_sink
 from qtools.engine.native.electric_field import FIELD_FACTOR
 from qtools.engine.platforms import GPU_PLATFORMS, TUNED, Platform
 from qtools.engine.states import read_forces, read_positions, read_velocities
 from qtools.engine.system import DYNAMICS_GROUP, ForcePath, box_vectors, off_the_faces, set_constraint_lengths
-from qtools.engine.thermostats import (
-    CONSTRAINT_TOLERANCE,
-    VelocityScaling,
-    make_heat_sink,
-    make_integrator,
-    maxwell_velocities,
-)
+from qtools.engine.thermostats import CONSTRAINT_TOLERANCE, VelocityScaling, make_integrator, maxwell_velocities
 from qtools.engine.units import ENERGY, FORCE, KINETIC_ENERGY, LENGTH, TIME, VELOCITY
 from qtools.errors import SimulationError
 from qtools.hamiltonian.images import Images

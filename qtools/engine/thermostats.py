@@ -7,14 +7,14 @@ import openmm
 
 from qtools.engine.system import DYNAMICS_GROUP
 from qtools.engine.units import KINETIC_ENERGY, TIME
-from qtools.hamiltonian.polarization import molecules_in_shells
-from qtools.hamiltonian.tables import Hamiltonian, Polarization
+from qtools.hamiltonian.tables import Hamiltonian
 from qtools.model.arrays import Flags, Floats
 from qtools.model.constants import BOLTZMANN, Q_TIME_UNIT
 from qtools.model.settings import LARGEST_SEED, Dynamics
 
 CONSTRAINT_TOLERANCE = 1e-6
 LONGEST_SCALING_INTERVAL = 10
+MAIN_BATH, SOLVENT_BATH, EXCLUDED_BATH = BATHS = range(3)
 
 
 class Thermometer:
@@ -55,15 +55,15 @@ class VelocityScaling:
         self.interval = math.floor(min(max(share / rate + 1e-9, shortest), LONGEST_SCALING_INTERVAL))
         self._random = random if dynamics.thermostat == "v-rescale" else None
         self._memory = math.exp(-rate * self.interval) if self._random else (1 - rate) ** self.interval
-        self._group_of_atom = (~hamiltonian.is_solute & dynamics.separate_scaling).astype(np.int64)
+        self._bath_of_atom = np.where(~hamiltonian.is_solute & dynamics.separate_scaling, SOLVENT_BATH, MAIN_BATH)
         # Excluded atoms trade heat with the rest only slowly, and may be far colder, so they must not count with it.
         # Q scales them along. To be canonical, every atom that is scaled must count, so they then get their own bath.
         if self._random:
-            self._group_of_atom[hamiltonian.excluded] = 2
+            self._bath_of_atom[hamiltonian.excluded] = EXCLUDED_BATH
         counted = ~hamiltonian.excluded | bool(self._random)
         self._thermometers = {
-            group: Thermometer(hamiltonian, (self._group_of_atom == group) & counted)
-            for group in np.unique(self._group_of_atom).tolist()
+            bath: Thermometer(hamiltonian, (self._bath_of_atom == bath) & counted)
+            for bath in np.unique(self._bath_of_atom).tolist()
         }
         self._masses = hamiltonian.masses
         is_loose = hamiltonian.is_solute & ~hamiltonian.excluded & (hamiltonian.masses > 0)
@@ -73,18 +73,18 @@ class VelocityScaling:
         if self._random and self._floats_freely:
             self._scale_about_the_centre(velocities, self._random)
             return
-        factors = np.ones(3)
-        for group, thermometer in self._thermometers.items():
+        factors = np.ones(len(BATHS))
+        for bath, thermometer in self._thermometers.items():
             if temperature := thermometer.temperature(velocities):
-                factors[group] = self._factor(self.target / temperature, thermometer.degrees_of_freedom)
-        velocities *= factors.take(self._group_of_atom)[:, None]
+                factors[bath] = self._factor(self.target / temperature, thermometer.degrees_of_freedom)
+        velocities *= factors.take(self._bath_of_atom)[:, None]
 
     def _scale_about_the_centre(self, velocities: Floats, random: np.random.Generator) -> None:
         """In vacuum, nothing warms a centre of mass that is at rest, and its share of the heat would go to the rest.
 
         So it gets friction and noise of its own.
         """
-        thermometer, mass = self._thermometers[0], self._masses.sum()
+        thermometer, mass = self._thermometers[MAIN_BATH], self._masses.sum()
         drift = self._masses @ velocities / mass
         velocities -= drift
         inner, kt = thermometer.degrees_of_freedom - 3, BOLTZMANN * self.target
@@ -100,48 +100,6 @@ class VelocityScaling:
         along = math.sqrt(self._memory) + math.sqrt(drawn / degrees_of_freedom) * self._random.normal()
         across = self._random.gamma(max(degrees_of_freedom - 1, 0) / 2, 2)
         return math.sqrt(along**2 + drawn * across / degrees_of_freedom)
-
-
-class ShellSink:
-    """Takes the polarisation restraint's heat out of where it goes: the turning of the shells' molecules."""
-
-    def __init__(self, restraint: Polarization, masses: Floats) -> None:
-        self._restraint, self._masses = restraint, masses[restraint.molecules[0]]
-
-    def absorb(self, heat: float, coordinates: Floats, velocities: Floats) -> None:
-        atoms = molecules_in_shells(self._restraint, coordinates)
-        moving = velocities.take(atoms, axis=0)
-        turning = moving - np.einsum("a,max->mx", self._masses / self._masses.sum(), moving)[:, None]
-        kinetic = 0.5 * KINETIC_ENERGY * float(np.einsum("max,max->a", turning, turning) @ self._masses)
-        velocities[atoms] = moving + (_cooling_factor(heat, kinetic, largest_share=0.5) - 1) * turning
-
-
-class SolventSink:
-    """Takes that heat out of all the solvent alike, as Q's thermostat does. The rim stays warm, and the middle cold.
-
-    Left to a thermostat with τ = 100 fs, it would keep 1,100 molecules 2 K too warm, and 170 molecules 12 K.
-    """
-
-    def __init__(self, hamiltonian: Hamiltonian) -> None:
-        self._solvent = slice(int(hamiltonian.is_solute.sum()), None)
-        self._thermometer = Thermometer(hamiltonian, ~hamiltonian.is_solute)
-
-    def absorb(self, heat: float, coordinates: Floats, velocities: Floats) -> None:
-        kinetic = self._thermometer.kinetic_energy(velocities)
-        velocities[self._solvent] *= _cooling_factor(heat, kinetic, largest_share=0.1)
-
-
-def _cooling_factor(heat: float, kinetic: float, largest_share: float) -> float:
-    return math.sqrt(1 - min(max(heat / kinetic, -largest_share), largest_share)) if kinetic else 1.0
-
-
-def make_heat_sink(hamiltonian: Hamiltonian, dynamics: Dynamics) -> ShellSink | SolventSink | None:
-    if not hamiltonian.polarization or dynamics.thermostat == "none" or dynamics.is_quench:
-        return None
-    # Q's default thermostat is to give Q's numbers, which a middle at the right temperature would shift.
-    if dynamics.thermostat == "berendsen":
-        return SolventSink(hamiltonian)
-    return ShellSink(hamiltonian.polarization, hamiltonian.masses)
 
 
 def make_integrator(hamiltonian: Hamiltonian, dynamics: Dynamics, seed: int) -> openmm.Integrator:
