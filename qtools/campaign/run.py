@@ -40,6 +40,8 @@ def run_campaign(
     if workers is not None and workers < 1:
         raise InputError(f"{workers} workers cannot run anything. Give 1 or more.")
     refuse_if_running(run)
+    # Chosen now, so that a missing extra is told before the folder is made. No worker starts until there is work.
+    unstarted = _pool(campaign, run, workers, scheduler, slurm)
     try:
         with ExitStack() as stack:
             with TemporaryDirectory() as scratch:
@@ -52,7 +54,7 @@ def run_campaign(
             while True:
                 coordinator = Coordinator(manifest, run, permit, given_up, **options)
                 if coordinator.has_work:
-                    pool = pool or stack.enter_context(_pool(campaign, run, workers, scheduler, slurm))
+                    pool = pool or stack.enter_context(unstarted)
                     for message in coordinator.run(pool, progress or (lambda *_: None)):
                         warn(f"{message} Its replica is left unfinished after {campaign.retries + 1} tries.")
                 legs = tuple(_after_round(leg, run, given_up) for leg in manifest.legs)

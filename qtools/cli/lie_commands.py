@@ -7,6 +7,7 @@ import typer
 from typer import Argument, Option
 
 from qtools.cli.analysis_options import EnergyFiles, Output, grouped
+from qtools.cli.options import refuse_overwriting
 from qtools.errors import InputError
 from qtools.model.affinities import STANDARD_TEMPERATURE
 
@@ -85,8 +86,7 @@ def lie_fit(
     """Fit LIE's alpha, beta and gamma to measured affinities, with leave-one-out statistics."""
     from qtools.analysis.lie.fit import fit_lie
 
-    if output.csv and output.csv.resolve() == affinities.resolve():
-        raise InputError(f"{affinities}: this input would be overwritten. Give --csv another name.")
+    refuse_overwriting([affinities], output.csv, "--csv")
     held: Any = beta if beta in (None, "class") else _number(str(beta), "--beta", "Give a number, or class.")
     result = fit_lie(
         affinities,

@@ -49,14 +49,18 @@ def numbers(text: str | None, flag: str) -> list[float]:
         raise InputError(f"{flag}: {error}. Give numbers with commas between them.") from None
 
 
+def refuse_overwriting(inputs: Iterable[Path], output: Path | None, flag: str) -> None:
+    if output and output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
+        raise InputError(f"{output}: this input would be overwritten. Give the results another name with {flag}.")
+
+
 def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path | None], force: bool) -> None:
     """Before the work, which may take minutes."""
     from qtools.formats.files import check_writable
 
-    present = [path for path in inputs if path and path.exists()]
+    present = [path for path in inputs if path]
     for path in outputs:
-        if path.exists() and any(map(path.samefile, present)):
-            raise InputError(f"{path}: this input would be overwritten. Give the results another name with --out.")
+        refuse_overwriting(present, path, "--out")
         if path.is_file() and not force:
             raise InputError(f"{path}: exists already. Choose another name with --out, or replace it with --force.")
         check_writable(path)
