@@ -14,7 +14,7 @@ from qtools.analysis.trajectory.by_residue import ResidueContributions, ResidueS
 from qtools.analysis.trajectory.frames import Frames
 from qtools.analysis.trajectory.leg_files import LegFiles
 from qtools.analysis.trajectory.load import parse_frames
-from qtools.analysis.trajectory.series import window_means
+from qtools.analysis.trajectory.series import tied_to_replicas, window_means
 from qtools.analysis.wording import counted, format_lambdas, listed
 from qtools.errors import InputError
 from qtools.formats.files import PathLike
@@ -60,9 +60,11 @@ def residue_contributions(
         [Frames(leg.name, system, tuple(files.sources(window, number, chosen))) for window in row]
         for number, row in enumerate(windows, 1)
     ]
+    sources = [row[0].sources[0] for row in sampled]
     sums = ResidueSums(sampled[0][0], system.states.q_atoms)
     series = [[_measure(sums, row.pop(0), weight) for weight in weights] for row in sampled]
-    means = (_means_in_step(series) if leg.steps[0].exchange else window_means(series)).map(by_group)
+    means = _means_in_step(series) if leg.steps[0].exchange else window_means(series)
+    means = tied_to_replicas(means, sources).map(by_group)
 
     ends = [format_lambdas(each) for each in lambdas[[0, -1]]]
     if len(indices) > 1:

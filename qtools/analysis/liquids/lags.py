@@ -15,6 +15,7 @@ from qtools.analysis.estimate import Scatter
 from qtools.analysis.result import announced
 from qtools.analysis.trajectory.frames import Chunk, Frames
 from qtools.analysis.trajectory.run_files import RunFiles
+from qtools.analysis.trajectory.series import tied_to_replicas
 from qtools.analysis.wording import counted
 from qtools.errors import InputError
 from qtools.model.arrays import Floats, Ints
@@ -94,7 +95,8 @@ class Lags:
             return Scatter(value, np.full((1, *value.shape), np.nan), unknown)
         source = f"{count} {'replicas' if self._has_replicas else 'blocks of time'}"
         deviations = (without.mean(axis=0) - without) * np.sqrt((count - 1) / count)
-        return Scatter(value, deviations, Noise(key=key, source=source, degrees_of_freedom=count - 1))
+        noise = Noise(key=key, source=source, degrees_of_freedom=count - 1)
+        return tied_to_replicas(Scatter(value, deviations, noise), self.frames.sources)
 
     def integral(self, values: Floats) -> Floats:
         """From 0 to each lag, along the last axis, by trapezia."""

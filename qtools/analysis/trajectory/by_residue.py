@@ -11,7 +11,7 @@ from qtools.analysis.estimate import Estimate, Scatter
 from qtools.analysis.result import COLOURS, Answer, Result, announced
 from qtools.analysis.trajectory.frames import Frames
 from qtools.analysis.trajectory.pairs import PairSums, state_weights
-from qtools.analysis.trajectory.series import means_by_replica, mixing_note
+from qtools.analysis.trajectory.series import means_by_replica, mixing_note, tied_to_replicas
 from qtools.analysis.trajectory.system import Selection, System
 from qtools.analysis.wording import counted, listed
 from qtools.errors import InputError, warn
@@ -197,7 +197,7 @@ def energies_with_residues(frames: Frames, atoms: Ints, residues: Ints | None) -
         sums.pairs.atoms,
         lambda chunk: sums.pairs.energies(chunk.coordinates, state_weights(frames.system, chunk.source), chunk.boxes),
     )
-    means = means_by_replica(labels, energies.reshape(len(labels), -1)).map(by_group)
+    means = tied_to_replicas(means_by_replica(labels, energies.reshape(len(labels), -1)), frames.sources).map(by_group)
     subject = f"{frames.name}: mean energy of {counted(len(atoms), 'atom')} with each residue"
     return sums.result(
         subject, means, (f"From {counted(len(labels), 'frame')}.", *mixing_note(frames)), frames.warnings

@@ -11,7 +11,7 @@ from qtools.analysis.estimate import ENERGY_UNIT, ENTROPY_UNIT, Estimate
 from qtools.analysis.result import COLOURS, Answer, announced
 from qtools.analysis.trajectory.frames import Frames
 from qtools.analysis.trajectory.motion import OfReplicas
-from qtools.analysis.trajectory.series import mixing_note, window_means
+from qtools.analysis.trajectory.series import mixing_note, tied_to_replicas, window_means
 from qtools.analysis.trajectory.system import Selection
 from qtools.analysis.wording import counted
 from qtools.errors import InputError
@@ -84,12 +84,11 @@ def entropy_of(frames: Frames, atoms: Ints, temperature: float | None) -> Entrop
     if (fewest := min(map(len, replicas))) < 2:
         raise InputError(f"{frames.name}: an entropy needs many frames. Give a trajectory.")
     counts = np.ceil(np.outer(list(map(len, replicas)), FRACTIONS)).astype(int)
-    means = window_means(
-        [
-            [_entropies(each[:count], temperature)[None] for count in row]
-            for each, row in zip(replicas, counts, strict=True)
-        ]
-    )
+    growing = [
+        [_entropies(each[:count], temperature)[None] for count in row]
+        for each, row in zip(replicas, counts, strict=True)
+    ]
+    means = tied_to_replicas(window_means(growing), frames.sources)
     table = pd.DataFrame({"frames": counts.mean(axis=0), **dict(zip(LABELS, means.value.T, strict=True))})
     half, whole = means.value[[len(FRACTIONS) // 2 - 1, -1], 0]
     found = []

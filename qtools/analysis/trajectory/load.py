@@ -102,9 +102,8 @@ def checked_lambdas(lambdas: Sequence[float], system: System) -> tuple[float, ..
 def _only_at(frames: Frames, first_lambda: float) -> Frames:
     if unknown := [source.path for source in frames.sources if not source.lambdas]:
         raise InputError(f"{unknown[0]}: no input beside it gives its λ. Name the files to use, and leave out --at.")
-    wanted = frames.sources[
-        nearest_window([each.lambdas for each in frames.sources], first_lambda, frames.name)
-    ].lambdas
+    windows = [source.lambdas for source in frames.sources]
+    wanted = windows[nearest_window(windows, first_lambda, frames.name)]
     return replace(frames, sources=tuple(source for source in frames.sources if source.lambdas == wanted))
 
 

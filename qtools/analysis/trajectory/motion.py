@@ -15,6 +15,7 @@ from qtools.analysis.trajectory.series import (
     Quantity,
     frame_series,
     mixing_note,
+    tied_to_replicas,
     window_means,
 )
 from qtools.analysis.trajectory.system import Selection
@@ -105,7 +106,7 @@ def rmsf_of(frames: Frames, atoms: Ints, by_residue: bool = False) -> Fluctuatio
     squares = [
         np.append(np.bincount(rows, each) / np.bincount(rows), each.mean()) for each in _variances(frames, atoms)
     ]
-    means = window_means([[np.sqrt(each)[None]] for each in squares])
+    means = tied_to_replicas(window_means([[np.sqrt(each)[None]] for each in squares]), frames.sources)
     table = pd.DataFrame({**columns, "rmsf": means.value[0, :-1], "error": means.error[0, :-1]})
     overall = replace(means.estimate(0, -1), unit=LENGTH_UNIT)
     notes, warnings = (frames.fit_note, *mixing_note(frames)), frames.warnings + frames.check_images(atoms)

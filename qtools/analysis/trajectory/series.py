@@ -1,6 +1,6 @@
 """Quantities measured in every frame, and their means."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -11,7 +11,7 @@ from qtools.analysis.estimate import ENERGY_UNIT, Estimate, Scatter
 from qtools.analysis.resampling import averages
 from qtools.analysis.result import COLOURS, DASHES, Answer, Result
 from qtools.analysis.sampling import Ladder, Leg, Replica, Window, with_error_source
-from qtools.analysis.trajectory.frames import Frames
+from qtools.analysis.trajectory.frames import Frames, Source
 from qtools.model.arrays import Floats
 
 if TYPE_CHECKING:
@@ -89,6 +89,7 @@ def frame_series(
     """`measured` is what `Frames.measure` gave, with a column for each quantity."""
     labels, values = measured[0], measured[1].reshape(len(measured[0]), -1)
     scatter = means_by_replica(labels, np.column_stack(list(map(Quantity.unwrapped, quantities, values.T))))
+    scatter = tied_to_replicas(scatter, frames.sources)
     means = {each.key: replace(scatter.estimate(column), unit=each.unit) for column, each in enumerate(quantities)}
     table = labels.assign(**{each.key: column for each, column in zip(quantities, values.T, strict=True)})
     comments = (*notes, *mixing_note(frames))
@@ -100,6 +101,17 @@ def frame_series(
 def mixing_note(frames: Frames) -> tuple[str, ...]:
     count = len({source.lambdas for source in frames.sources})
     return (f"The frames are from {count} windows of different λ. Choose one with --at.",) if count > 1 else ()
+
+
+def tied_to_replicas(means: Scatter, sources: Iterable[Source]) -> Scatter:
+    """All that is measured on the same replicas has one origin of error, so a sum or a difference gets its own scatter.
+
+    Replicas are known by their folders. Two sets that only share those are paired too, which leaves the error valid.
+    """
+    folders = {source.replica: source.path.resolve().parent for source in sources}
+    if len(folders) == 1:
+        return means
+    return replace(means, noise=means.noise.model_copy(update={"key": repr(folders)}))
 
 
 def means_by_replica(labels: pd.DataFrame, values: Floats) -> Scatter:

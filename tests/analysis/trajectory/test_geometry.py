@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 from qtools.analysis.trajectory.geometry import angle, centre_of_mass, distance, torsion
+from qtools.analysis.trajectory.load import load_trajectory
 from qtools.errors import InputError
-from tests.analysis.trajectory.made_up import BLOB, fep_of, frames_of, in_box
+from tests.analysis.trajectory.made_up import BLOB, fep_of, frames_of, in_box, write_frames, write_system
 from tests.engine.systems import hand_made
 
 
@@ -33,6 +35,17 @@ def test_geometry_agrees_with_mdanalysis():
         (torsion(frames, 1, 2, 3, 4).table["torsion"], np.degrees(calc_dihedrals(*atoms))),
     ):
         np.testing.assert_allclose(ours, theirs, atol=1e-3)
+
+
+def test_distances_from_the_same_replicas_share_their_error():
+    """A proton between a donor and an acceptor: what one bond gains, the other loses."""
+    places = np.array([1.0, 1.1, 1.4, 1.2])
+    for number, place in enumerate(places):
+        line = [[0, 0, 0], [place, 0, 0], [2.6, 0, 0]]
+        write_frames([line], write_system(f"q/rep{number}", hand_made([[0, 0, 0], [1, 0, 0], [2.6, 0, 0]])) / "md.dcd")
+    breaking, forming = (distance(load_trajectory("q"), 2, other).mean for other in (1, 3))
+    assert (breaking + forming).error == pytest.approx(0, abs=1e-6)
+    assert (breaking - forming).error == pytest.approx(stats.sem(2 * places - 2.6), rel=1e-5)
 
 
 def test_the_mean_of_a_torsion_is_circular():
