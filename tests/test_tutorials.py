@@ -19,6 +19,7 @@ SIZES = {"sn2": {"time": 1}, "lie-pdb": {"time": 0.4}}
 USUAL_SIZE = {"time": 0.4, "count": 3}
 Q_INPUT_CUTS = {r"(?m)^(steps +)\d+": r"\g<1>600", r"(1:CL) 12": r"\1 8"}
 COMMAND_CUTS = {r"--radius \d+": "--radius 10", "^qtools run": r"\g<0> --workers 1"}
+DOWNLOAD = re.compile(r"files.rcsb.org/download/(\w+\.pdb)")
 ANSWER = re.compile(r"^ +Δ\S*G.* -?\d+\.\d+ ", re.MULTILINE)
 
 
@@ -68,13 +69,11 @@ def test_a_tutorial_runs_as_written_and_gives_a_free_energy(name, tmp_path, monk
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     shorten(name, monkeypatch)
-    printed = ""
-    for line in commands(Path("README.md").read_text()):
-        if line.startswith("curl "):
-            entry = line.rpartition("/")[2]
-            Path(entry).write_text(pocket(request.getfixturevalue("reference") / "raw-pdb" / entry.lower()))
-        else:
-            done = execute(line)
-            assert done.returncode == 0, f"{line}\n{done.stderr}"
-            printed += done.stdout
+    readme, printed = Path("README.md").read_text(), ""
+    for entry in DOWNLOAD.findall(readme):
+        Path(entry).write_text(pocket(request.getfixturevalue("reference") / "raw-pdb" / entry.lower()))
+    for line in commands(readme):
+        done = execute(line)
+        assert done.returncode == 0, f"{line}\n{done.stderr}"
+        printed += done.stdout
     assert ANSWER.search(printed), printed
