@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.support import lacking, need
+
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
 
@@ -16,9 +18,13 @@ def reference():
     """The folder of other programs' inputs and answers. It is read-only."""
     folder = Path(os.environ.get("QTOOLS_REFERENCE", PROJECT.parent / "shared" / "reference")).resolve()
     if not folder.is_dir():
-        reason = f"No reference data at {folder}: set QTOOLS_REFERENCE."
-        pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
+        lacking(f"No reference data at {folder}: set QTOOLS_REFERENCE.")
     return folder
+
+
+@pytest.fixture(scope="session")
+def ambertools():
+    need("antechamber")
 
 
 @pytest.fixture

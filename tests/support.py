@@ -1,11 +1,29 @@
 """Helpers for tests of every layer."""
 
 import dataclasses
+import os
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
+
+from qtools.errors import InputError
+from qtools.prep.ligand_antechamber import find_program
+
+
+def lacking(reason):
+    """Skips a test that lacks what it needs. CI must lack nothing."""
+    pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
+
+
+def need(program):
+    """The path of another package's program."""
+    try:
+        return Path(find_program(program))
+    except InputError:
+        lacking(f"{program} is missing.")
 
 
 def run(program, *arguments, stdin="", cwd=None):

@@ -70,6 +70,8 @@ def test_a_tutorial_runs_as_written_and_gives_a_free_energy(name, tmp_path, monk
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     shorten(name, monkeypatch)
     readme, printed = Path("README.md").read_text(), ""
+    if "AmberTools" in readme:
+        request.getfixturevalue("ambertools")
     for entry in DOWNLOAD.findall(readme):
         Path(entry).write_text(pocket(request.getfixturevalue("reference") / "raw-pdb" / entry.lower()))
     for line in commands(readme):

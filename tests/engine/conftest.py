@@ -1,8 +1,9 @@
 import locale
-import os
 
 import openmm
 import pytest
+
+from tests.support import lacking
 
 
 @pytest.fixture(autouse=True)
@@ -14,8 +15,7 @@ def _work_in_an_empty_folder(tmp_path, monkeypatch):
 def opencl():
     installed = [openmm.Platform.getPlatform(index).getName() for index in range(openmm.Platform.getNumPlatforms())]
     if "OpenCL" not in installed:
-        reason = "OpenMM finds no OpenCL driver: install pocl-opencl-icd."
-        pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
+        lacking("OpenMM finds no OpenCL driver: install pocl-opencl-icd.")
     # PoCL leaves the process in the C locale, in which later tests could write only ASCII.
     before = locale.setlocale(locale.LC_ALL)
     yield "OpenCL"

@@ -94,6 +94,7 @@ def amber_energies(folder, coordinates):
 
 
 @pytest.mark.parametrize("smiles", ["CC(=O)NC", "C12C3C1C23"], ids=["an amide", "more bonds than atoms"])
+@pytest.mark.usefixtures("ambertools")
 def test_the_energy_is_that_of_leap_s_topology(smiles, tmp_path):
     ligand = quietly(make_ligand, saved(sdf(smiles), "in.sdf"))
     topology = prepare_system(ligands=[ligand], solvent=None).topology
@@ -107,6 +108,7 @@ def test_the_energy_is_that_of_leap_s_topology(smiles, tmp_path):
     assert found == pytest.approx([theirs[kind] for kind in kinds], abs=0.01)
 
 
+@pytest.mark.usefixtures("ambertools")
 def test_every_run_borrows_from_gaff2(tmp_path):
     """parmchk2 can read the first GAFF by chance, and then finds other terms to be missing."""
     amide = conformer("NC=O")
@@ -114,6 +116,7 @@ def test_every_run_borrows_from_gaff2(tmp_path):
     assert len(files) == 1
 
 
+@pytest.mark.usefixtures("ambertools")
 def test_the_first_gaff_gives_a_hydroxyl_group_the_lennard_jones_terms_of_ambers_serine():
     ligand = make_ligand(saved(METHANOL, "in.mol2"), charges="file", gaff=1)
     topology = prepare_system(ligands=[ligand], solvent=None).topology
@@ -123,6 +126,7 @@ def test_the_first_gaff_gives_a_hydroxyl_group_the_lennard_jones_terms_of_ambers
         make_ligand(smiles="CO", gaff=3)
 
 
+@pytest.mark.usefixtures("ambertools")
 def test_charges_are_those_of_antechamber_by_itself_and_add_up():
     ligand = make_ligand(saved(sdf("CC(=O)[O-]"), "in.sdf"), name="ACT")
     arguments = ["-i", "in.sdf", "-fi", "sdf", "-o", "a.mol2", "-fo", "mol2", "-at", "gaff2", "-c", "bcc", "-nc", "-1"]
@@ -133,6 +137,7 @@ def test_charges_are_those_of_antechamber_by_itself_and_add_up():
     assert ligand.entry.charges[2] == pytest.approx(ligand.entry.charges[3], abs=1e-5)
 
 
+@pytest.mark.usefixtures("ambertools")
 def test_a_mol2_file_keeps_its_primed_names_its_pose_and_if_asked_its_charges():
     done = run("qtools", "ligand", saved(METHANOL, "mé OH.mol2"), "--charges", "file", "--out", "à b", "--json")
     assert done.returncode == 0, done.stderr
@@ -145,6 +150,7 @@ def test_a_mol2_file_keeps_its_primed_names_its_pose_and_if_asked_its_charges():
     assert len(system.topology.solvent_molecules) == pytest.approx(4 / 3 * np.pi * 8**3 * 0.0335, rel=0.1)
 
 
+@pytest.mark.usefixtures("ambertools")
 def test_a_residue_and_its_smiles_give_a_ligand_with_the_entry_s_names_and_pose():
     atoms = molecule("NC=O", "FMD", 7, [0, 0, 9], "N1 C1' O5'")[::-1]
     ligand = make_ligand(write(peptide("GLY GLY"), atoms), smiles="NC=O")
@@ -227,7 +233,7 @@ def test_without_antechamber_it_says_how_to_get_it(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.delenv("AMBERHOME", raising=False)
     monkeypatch.setattr(sys, "executable", str(tmp_path / "python"))
-    with pytest.raises(InputError, match=r"antechamber, which is not on the PATH.*conda install.*pip install"):
+    with pytest.raises(InputError, match=r"antechamber, which is not on the PATH.*conda install.*AMBERHOME"):
         make_ligand(smiles="CO")
 
 

@@ -1,23 +1,13 @@
 """The energies that OpenMM gives, in kcal/mol, under the names of Q's terms."""
 
-import os
-import shutil
 import subprocess
-import sys
 from collections import defaultdict
-from pathlib import Path
 
 import openmm
 import pytest
 from openmm import app, unit
 
-
-def need(program):
-    """The path of a program that CI must have."""
-    path = shutil.which(program, path=os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]))
-    if path is None:
-        pytest.fail(f"{program} is missing.") if os.environ.get("CI") else pytest.skip(f"{program} is missing.")
-    return Path(path)
+from tests.support import need
 
 
 def call(program, *arguments, folder, stdin="", may_fail=False):

@@ -9,8 +9,9 @@ from qtools.model.parameters import merge_parameters
 from qtools.model.structure import Residue, Structure
 from qtools.prep.convert.amber import convert_amber
 from qtools.prep.pipeline import make_topology
-from tests.prep.convert.other_programs import assert_agree, call, need, openmm_energies
+from tests.prep.convert.other_programs import assert_agree, call, openmm_energies
 from tests.prep.convert.peptides import SAMPLES, energies, shaken, shipped
+from tests.support import need
 
 MOL2 = (SAMPLES / "formaldehyde.mol2").read_text()
 FRCMOD = (SAMPLES / "formaldehyde.frcmod").read_text()

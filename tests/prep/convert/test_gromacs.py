@@ -8,8 +8,9 @@ from qtools.model.structure import Residue, Structure
 from qtools.prep.convert.gromacs import convert_gromacs_folder, convert_gromacs_molecules
 from qtools.prep.pipeline import make_topology
 from tests.prep.convert.gmx import topology_energies
-from tests.prep.convert.other_programs import assert_agree, need
+from tests.prep.convert.other_programs import assert_agree
 from tests.prep.convert.peptides import SAMPLES, edited, energies, formic_acid, shipped
+from tests.support import need
 
 APPROXIMATE = pytest.mark.filterwarnings("ignore::qtools.errors.QtoolsWarning")
 METHANOL = """

@@ -54,17 +54,17 @@ def posed_ligand(smiles, name, folder):
 
 
 @pytest.fixture(scope="module")
-def methanol(tmp_path_factory):
+def methanol(tmp_path_factory, ambertools):
     return posed_ligand("CO", "LIG", tmp_path_factory.mktemp("methanol"))
 
 
 @pytest.fixture(scope="module")
-def formate(tmp_path_factory):
+def formate(tmp_path_factory, ambertools):
     return posed_ligand("C(=O)[O-]", "FMT", tmp_path_factory.mktemp("formate"))
 
 
 @pytest.fixture(scope="module")
-def made(tmp_path_factory):
+def made(tmp_path_factory, ambertools):
     """The folder in which the command has run, and what it printed."""
     folder = tmp_path_factory.mktemp("thé folder")
     (folder / "an entrée.pdb").write_text(ENTRY)
@@ -160,6 +160,7 @@ def test_the_same_seed_gives_the_same_topology():
     assert not np.array_equal(first.coordinates, other.coordinates)
 
 
+@pytest.mark.usefixtures("ambertools")
 def test_a_mistake_is_found_before_any_charges_are_computed(monkeypatch):
     methods, real = [], ligands.run_antechamber
     monkeypatch.setattr(ligands, "run_antechamber", lambda *given: methods.append(given[1]) or real(*given))
