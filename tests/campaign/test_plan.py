@@ -146,7 +146,9 @@ def test_the_main_job_prints_only_its_own_messages(tmp_path):
     assert "ΔG‡" in result.stdout and "ΔG₀" in result.stdout and (tmp_path / "run/profile.png").exists()
     assert all(line.startswith("warning: ") or "%" in line for line in result.stderr.splitlines())
     answers = json.loads(run("qtools", "analyze", tmp_path / "run", "--json").stdout)
-    # The reaction is symmetric.
+    # The reaction is symmetric. Four replicas can agree by chance, so their own error is no yardstick:
+    # 48 replicas of this protocol scatter by 0.4 kcal/mol, and a mean of four by half of that.
     for key in ("reaction_energy", "mapping_free_energy"):
-        assert abs(answers[key]["value"]) < 4 * answers[key]["error"] < 2
+        assert answers[key]["value"] == pytest.approx(0, abs=4 * 0.2)
+        assert 0 < answers[key]["error"] < 0.5
     assert answers["barrier"]["value"] > 5
