@@ -7,7 +7,7 @@ from numba import int64, uint64
 from qtools.engine.kernels.clusters import Blocks
 from qtools.engine.kernels.compiler import inlined, kernel
 from qtools.engine.kernels.geometry import dot, load_block, spread_point
-from qtools.engine.kernels.lanes import WIDTH, Array, below
+from qtools.engine.kernels.lanes import WIDTH, Array, below, vectors
 
 
 class PairList(NamedTuple):
@@ -40,8 +40,12 @@ class Search(NamedTuple):
     """3 where an entry stands for the three blocks of WIDTH water molecules; else 1."""
     whole_blocks: bool
     """Whether one near lane makes its block near. That is free, but sound only where a lane is a whole group."""
+    cells: Array
+    """(blocks, 3, WIDTH), or empty: with a mesh, each lane's cell. Only lanes in cells that touch are then listed."""
     in_range: Array
     """Scratch: a mask for each block."""
+    touching: Array
+    """Scratch: another."""
     offsets: Array
     """Scratch, (2, blocks): where each block's entry is, or would be, in an atom's near and far lists."""
 
@@ -55,6 +59,7 @@ def split_partners(
     Returns how many groups those were, and the entries of `near` now used.
     """
     far_used, starts = 0, search.members.starts
+    listed = search.touching if len(search.cells) else blocks.filled
     for done in range(len(groups)):
         atoms = search.members.atoms[starts[groups[done]] : starts[groups[done] + 1]]
         most = len(atoms) * (len(blocks.filled) + 1)
@@ -62,7 +67,9 @@ def split_partners(
             return done, used
         first = blocks.slots[atoms[0]] // WIDTH if search.within else 0
         _find_in_range(search, groups[done], blocks, points, first)
-        near_count, far_count = _list_blocks(search, blocks, first, _from(near, used), _from(far, far_used))
+        if len(search.cells):
+            _find_touching(search, blocks, blocks.slots[atoms[0]], first)
+        near_count, far_count = _list_blocks(search, listed, first, _from(near, used), _from(far, far_used))
         used = _hand_out(search, atoms, blocks, first, near, used, near_count, search.offsets[0])
         far_used = _hand_out(search, atoms, blocks, first, far, far_used, far_count, search.offsets[1])
     return len(groups), used
@@ -92,11 +99,23 @@ def _find_in_range(search: Search, group: int, blocks: Blocks, points: Array, fi
 
 
 @inlined
-def _list_blocks(search: Search, blocks: Blocks, first: int, near: PairList, far: PairList) -> tuple[int, int]:
+def _find_touching(search: Search, blocks: Blocks, slot: int, first: int) -> None:
+    home, lane = divmod(slot, WIDTH)
+    own = vectors(search.cells[home, 0, lane], search.cells[home, 1, lane], search.cells[home, 2, lane])
+    for block in range(uint64(first), uint64(len(blocks.filled)), uint64(search.stride)):
+        step = own - load_block(search.cells, block)
+        # A step of one along every axis has the square 3, and any longer step at least 4.
+        search.touching[block] = blocks.filled[block] & below(dot(step, step), 3.5)
+
+
+@inlined
+def _list_blocks(search: Search, listed: Array, first: int, near: PairList, far: PairList) -> tuple[int, int]:
     """The entries that a whole group shares, and how many are near and far."""
     near_count = far_count = uint64(0)
-    for block in range(uint64(first), uint64(len(blocks.filled)), uint64(search.stride)):
-        filled = blocks.filled[block]
+    for block in range(uint64(first), uint64(len(listed)), uint64(search.stride)):
+        filled = listed[block]
+        if not filled:
+            continue
         inside = filled & search.in_range[block]
         inside = filled if search.whole_blocks and inside else inside
         # Each entry is written, and kept only if it is not empty: a branch here would be mispredicted.

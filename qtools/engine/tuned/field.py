@@ -56,7 +56,7 @@ class Field:
         """Sorts the atoms, lists the near pairs and sums the far field.
 
         The far field that is then held keeps the share `memory` of the error of the one before: 0 makes the forces
-        exact, and 1 leaves them as they were.
+        exact, and 1 leaves them as they were. Only with a memory, and without energies, may a mesh stand in for pairs.
         """
         memory *= self.holds_far_field
         self._move(coordinates, 1.0)

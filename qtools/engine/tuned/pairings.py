@@ -18,6 +18,7 @@ from qtools.engine.kernels.pairs import (
     add_water_pairs,
 )
 from qtools.engine.tuned.clusters import WATER_SITES, Clusters, aligned_zeros, singles
+from qtools.engine.tuned.mesh import FEWEST_MOLECULES, WaterMesh
 from qtools.hamiltonian.tables import Account, Nonbonded
 from qtools.model.arrays import Floats, Ints
 from qtools.model.settings import reach
@@ -25,6 +26,7 @@ from qtools.model.settings import reach
 FAR_BATCH = 2**16
 """The entries of the far list that are made and used at a time: few enough to stay in the cache."""
 NO_LISTS = Lists(np.zeros(1, np.int64), np.empty(0, np.int64))
+NO_CELLS = np.empty((0, 3, WIDTH), np.float32)
 
 
 class Output(NamedTuple):
@@ -104,8 +106,8 @@ class PartnerLists:
 
 def _search(members: Lists, probes: Lists, partners: Clusters, exclusions: Lists, cutoff: float, **more: Any) -> Search:
     groups = NO_LISTS if partners.groups.use_switch_atoms or np.isinf(cutoff) else partners.members
-    in_range, offsets = np.zeros(len(partners), MASK), np.zeros((2, len(partners)), np.uint32)
-    plain = Search(members, probes, exclusions, groups, cutoff, False, 1, False, in_range, offsets)
+    masks, offsets = np.zeros((2, len(partners)), MASK), np.zeros((2, len(partners)), np.uint32)
+    plain = Search(members, probes, exclusions, groups, cutoff, False, 1, False, NO_CELLS, masks[0], masks[1], offsets)
     return plain._replace(**more)
 
 
@@ -133,9 +135,22 @@ class SurroundingsPairing:
         )
         self._lists = PartnerLists(search, partners)
         self._partners = table.with_forces(block_forces)
+        mesh_pays = (
+            self._is_water and cutoffs.lrf and np.isfinite(search.cutoff) and len(seekers.order) >= FEWEST_MOLECULES
+        )
+        self._mesh = WaterMesh(partners, nonbonded, search.cutoff) if mesh_pays else None
 
-    def rebuild(self, share: slice, points: Floats, far_outputs: list[Output]) -> None:
-        """Takes a share of the groups, lists their partners, and adds the far pairs to each output."""
+    def rebuild(self, share: slice, points: Floats, far_outputs: list[Output], exact: bool) -> None:
+        """Takes a share of the groups, lists their partners, and adds the far pairs to each output.
+
+        Unless it must be `exact`, a mesh may give the forces of the furthest. It gives no energies.
+        """
+        cells = NO_CELLS
+        if self._mesh and not exact and self._mesh.cover(points):
+            cells = self._mesh.block_cells
+            if share.start == 0:
+                self._mesh.add_forces(far_outputs[0].forces)
+        self._lists.search = self._lists.search._replace(cells=cells)
         groups = np.ascontiguousarray(self.seekers.order[share])
         sizes = np.diff(self._members.starts)[groups]
         starts = np.concatenate([[0], np.cumsum(sizes)])

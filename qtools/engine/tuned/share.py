@@ -60,7 +60,7 @@ class Share:
         self.ledger[:] = self.far.forces[:] = 0
         outputs = [self.far, self.measure] if with_energies else [self.far]
         for pairing in self.pairings:
-            pairing.rebuild(self.share, self.field.points, outputs)
+            pairing.rebuild(self.share, self.field.points, outputs, exact=with_energies or not memory)
         for q_pairing in self.q_pairings:
             q_pairing.rebuild(self.field.points)
         self._collect(self.far)
